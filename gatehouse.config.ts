@@ -1,4 +1,4 @@
-import { defineConfig } from "./src/index.ts";
+import { defineConfig } from "gatehouse";
 
 // Every option is described in docs/configuration.md.
 export default defineConfig((env) => ({

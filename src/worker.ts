@@ -1,4 +1,4 @@
+import { createGateway } from "gatehouse";
 import config from "../gatehouse.config.ts";
-import { createGateway } from "./index.ts";
 
 export default createGateway(config);

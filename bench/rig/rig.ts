@@ -2,13 +2,13 @@ import { Miniflare, type MiniflareOptions } from "miniflare";
 import type { Subject, Target } from "../scenario.ts";
 import { startNginx } from "./nginx.ts";
 import { redirectWorkerd } from "./workerd.ts";
-import { bundle, compatibility } from "./wrangler.ts";
+import { bundle, compatibility, MAIN_MODULE, type Modules } from "./wrangler.ts";
 
 type WorkerOptions = MiniflareOptions["workers"][number];
 
 function workerOptions(
   { name, vars, database = name }: Subject,
-  contents: string,
+  modules: Modules,
   upstream: string,
 ): WorkerOptions {
   const texts = Object.entries({ ...vars, UPSTREAM_URL: upstream });
@@ -17,9 +17,11 @@ function workerOptions(
       name,
       ...compatibility(),
       manifest: {
-        mainModule: "main.js",
+        mainModule: MAIN_MODULE,
         modulesRoot: "/",
-        modules: { "main.js": { type: "esm", contents } },
+        modules: Object.fromEntries(
+          Object.entries(modules).map(([file, contents]) => [file, { type: "esm", contents }]),
+        ),
       },
       env: {
         DB: { type: "d1", id: database },
@@ -45,7 +47,7 @@ export class Rig {
   /** With `inspect`, the debugger's port is open and functions keep their names. */
   static async start(subjects: Subject[], { inspect = false } = {}): Promise<Rig> {
     const upstream = await startNginx();
-    const bundles = new Map<string, Promise<string>>();
+    const bundles = new Map<string, Promise<Modules>>();
     const workers = await Promise.all(
       [...new Set(subjects)].map(async (subject) => {
         const script = bundles.get(subject.entry) ?? bundle(subject.entry, !inspect);

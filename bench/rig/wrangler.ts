@@ -1,5 +1,5 @@
 import { execFile } from "node:child_process";
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { promisify } from "node:util";
 import { inProject, inScratch } from "./paths.ts";
@@ -18,12 +18,25 @@ export async function wrangler(...args: string[]): Promise<string> {
   return (await promisify(execFile)(process.execPath, command, options)).stdout;
 }
 
+/** A Worker's sources by file name. */
+export type Modules = Record<string, string>;
+
+export const MAIN_MODULE = "main.js";
+
 /** Builds a file of `workers/` as a deployment would, with the settings of the project's wrangler.toml. */
-export async function bundle(entry: string, minify: boolean): Promise<string> {
+export async function bundle(entry: string, minify: boolean): Promise<Modules> {
   const name = basename(entry, ".ts");
   const folder = inScratch(`bundle-${name}`);
-  await wrangler("deploy", `bench/workers/${entry}`, "--dry-run", `--minify=${minify}`, "--outdir", folder);
-  return readFileSync(join(folder, `${name}.js`), "utf8");
+  // `gatehouse build` always minifies, so readable code must come from the source.
+  const readable = minify ? [] : ["--minify=false", "--alias=gatehouse:./src/index.ts"];
+  await wrangler("deploy", `bench/workers/${entry}`, "--dry-run", ...readable, "--outdir", folder);
+  const files = readdirSync(folder).filter((file) => file.endsWith(".js"));
+  return Object.fromEntries(
+    files.map((file) => [
+      file === `${name}.js` ? MAIN_MODULE : file,
+      readFileSync(join(folder, file), "utf8"),
+    ]),
+  );
 }
 
 export function compatibility(): { compatibilityDate: string; compatibilityFlags: string[] } {

@@ -1,5 +1,5 @@
+import { createGateway } from "gatehouse";
 import { AUTH_METHODS } from "../../src/identity.ts";
-import { createGateway } from "../../src/index.ts";
 
 export default createGateway((env) => ({
   revocationLag: env.REVOCATION_LAG,

@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { addBuildCommand } from "./build/command.ts";
 import { addDeployCommand } from "./deploy/command.ts";
 import { addDevCommand } from "./dev/command.ts";
 import { addDoctorCommand } from "./doctor/command.ts";
@@ -8,6 +9,7 @@ import { addInitCommand } from "./init/command.ts";
 export function addProjectCommands(program: Command): void {
   addInitCommand(program);
   addDevCommand(program);
+  addBuildCommand(program);
   addDeployCommand(program);
   addDoctorCommand(program);
 }

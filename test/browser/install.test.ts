@@ -148,7 +148,9 @@ describe.each([
       "--minify=false",
       "--outdir=out",
     );
-    expect(read(project, "out/worker.js")).toMatch(/Promise\.resolve\(\)\.then\(\(\) => \(init_app\(\)/);
+    const [, endpoints] =
+      /import\("\.\/(gatehouse-app-\w+\.js)"\)/.exec(read(project, "out/worker.js")) ?? [];
+    expect(read(project, "out", endpoints)).toContain("/login-link");
   });
 });
 

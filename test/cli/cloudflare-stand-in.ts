@@ -21,7 +21,7 @@ const refuse = (status, code, message) =>
 export class CloudflareStandIn {
   databases = [];
   namespaces = [];
-  /** The live version: its script and its bindings. */
+  /** The live version: its modules and its bindings. */
   worker;
   crons = [];
   /** Each request as "METHOD path", and each body. */
@@ -100,8 +100,8 @@ export class CloudflareStandIn {
   #options() {
     const gateway = {
       name: "gateway",
-      modules: true,
-      script: this.worker?.script ?? IDLE,
+      modulesRoot: "/",
+      modules: this.worker?.modules ?? [{ type: "ESModule", path: "/idle.js", contents: IDLE }],
       compatibilityDate: this.worker?.date ?? "2026-12-01",
       bindings: { ...this.#valuesOf("plain_text", "text"), ...this.secrets },
       d1Databases: this.#valuesOf("d1", "database_id"),
@@ -140,8 +140,17 @@ export class CloudflareStandIn {
     const kept = previous.filter(
       ({ type, name }) => metadata.keep_bindings?.includes(type) && !sent.some((each) => each.name === name),
     );
-    const script = await form.get(metadata.main_module).text();
-    return { script, date: metadata.compatibility_date, bindings: [...sent, ...kept] };
+    // miniflare starts from the first.
+    const names = new Set([metadata.main_module, ...form.keys()]);
+    names.delete("metadata");
+    const modules = await Promise.all(
+      [...names].map(async (name) => ({
+        type: "ESModule",
+        path: `/${name}`,
+        contents: await form.get(name).text(),
+      })),
+    );
+    return { modules, date: metadata.compatibility_date, bindings: [...sent, ...kept] };
   }
 
   async #release(version) {

@@ -6,6 +6,7 @@ import type { AddressInfo } from "node:net";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { expect, vi } from "vitest";
+import { projectFiles } from "../../src/cli/init/files.ts";
 
 const PACKAGE_ROOT = resolve(import.meta.dirname, "../..");
 const CLI = [process.execPath, join(PACKAGE_ROOT, "src/cli/main.ts")];
@@ -72,9 +73,12 @@ export class ScratchProject {
     for (const folder of ["src", "migrations"])
       symlinkSync(join(PACKAGE_ROOT, folder), join(installed, folder));
     this.write("node_modules/gatehouse/package.json", '{ "type": "module", "exports": "./src/index.ts" }');
-    this.#copy("wrangler.toml", '"migrations"', '"node_modules/gatehouse/migrations"');
-    this.#copy("gatehouse.config.ts", '"./src/index.ts"', '"gatehouse"');
-    this.#copy("src/worker.ts", '"./index.ts"', '"gatehouse"');
+    const build = [...CLI, "build"].map((word) => JSON.stringify(word)).join(" ");
+    this.write("package.json", JSON.stringify({ scripts: { "build:modules": build } }));
+    this.write(".npmrc", "update-notifier=false");
+    const files = projectFiles("gatehouse", "");
+    for (const path of ["wrangler.toml", "gatehouse.config.ts", "src/worker.ts"])
+      this.write(path, files[path]);
   }
 
   read(path: string): string {
@@ -94,10 +98,6 @@ export class ScratchProject {
   async remove(): Promise<void> {
     await Promise.all(this.#runs.map((run) => run.stop()));
     rmSync(this.root, { recursive: true, force: true });
-  }
-
-  #copy(path: string, from: string, to: string): void {
-    this.write(path, readFileSync(join(PACKAGE_ROOT, path), "utf8").replace(from, to));
   }
 }
 

@@ -20,7 +20,7 @@ test("every configuration in the docs type-checks, and is accepted", async () =>
       .filter(([, code]) => code.includes("defineConfig"))
       .map(([, code], index) => {
         const file = join(folder, `${basename(page, ".md")}-${index}.ts`);
-        writeFileSync(file, code.replace(/"(gatehouse|\.\/src\/index\.ts)"/, '"../../src/index.ts"'));
+        writeFileSync(file, code.replace('"gatehouse"', '"../../src/index.ts"'));
         return file;
       }),
   );

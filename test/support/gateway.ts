@@ -1,9 +1,11 @@
 import { readdirSync, readFileSync } from "node:fs";
 import type { RequestListener } from "node:http";
+import { basename } from "node:path";
 import { fileURLToPath } from "node:url";
 import { buildSync } from "esbuild";
 import { Miniflare } from "miniflare";
 import { afterAll, beforeAll, expect } from "vitest";
+import { FOR_WORKERD } from "../../src/cli/build/target.ts";
 import { AUTH_METHODS } from "../../src/identity.ts";
 import type { GatewayConfig } from "../../src/index.ts";
 import { bearer, type Options, send } from "./http.ts";
@@ -48,8 +50,20 @@ export interface Setup {
   dev?: Record<string, unknown>;
 }
 
-let bundle: string | undefined;
+let bundle: Record<string, string> | undefined;
 let addresses = 0;
+
+/** In modules, as a deployment is: the runtime loads those outside any request, where it forbids more. */
+function buildProbeWorker() {
+  const { outputFiles } = buildSync({
+    ...FOR_WORKERD,
+    entryPoints: { main: inProject("test/support/probe-worker.ts") },
+    outdir: "/",
+    splitting: true,
+    external: ["config.js", ...FOR_WORKERD.external],
+  });
+  return Object.fromEntries(outputFiles.map(({ path, text }) => [basename(path), text]));
+}
 
 function workerConfig(name: string, sources: Record<string, string>, env = {}) {
   const modules = Object.fromEntries(
@@ -145,14 +159,7 @@ export class Gateway extends Isolate {
     };
     const config =
       typeof given === "string" ? given : `export default ${JSON.stringify({ ...defaults, ...given })}`;
-    bundle ??= buildSync({
-      entryPoints: [inProject("test/support/probe-worker.ts")],
-      bundle: true,
-      write: false,
-      format: "esm",
-      conditions: ["workerd", "worker", "browser"],
-      external: ["config.js", "node:*", "cloudflare:*"],
-    }).outputFiles[0].text;
+    bundle ??= buildProbeWorker();
 
     const vars = {
       GATEHOUSE_SECRET: SECRET,
@@ -175,7 +182,7 @@ export class Gateway extends Isolate {
       handleStructuredLogs: ({ message }) => this.output.push(message),
       workers: [
         ...names.map((name) => ({
-          config: workerConfig(name, { "main.js": bundle, "config.js": config }, env),
+          config: workerConfig(name, { ...bundle, "config.js": config }, env),
           dev: {
             unsafeDirectSockets: [{ host: "127.0.0.1", port: 0 }],
             stripCfConnectingIp: false,

@@ -5,12 +5,12 @@ import {
   type BuildResult,
   context,
   type Loader,
-  type Message,
   type Plugin,
   type PluginBuild,
   stop,
 } from "esbuild";
-import { CliError } from "../errors.ts";
+import { buildError, FOR_WORKERD } from "../build/target.ts";
+import type { CliError } from "../errors.ts";
 import { LOOPBACK } from "./addresses.ts";
 import type { Project } from "./project.ts";
 
@@ -19,25 +19,17 @@ const LOADERS: Record<string, Loader> = { Text: "text", Data: "binary" };
 /** wrangler exports its bundler only with its whole dev server, so this gives esbuild the same settings. */
 export function buildOptions(project: Project): BuildOptions & { write: false } {
   const { root, config } = project;
+  // That alias leads to the output of `gatehouse build`, which may be missing or older than the source.
+  const { gatehouse: _built, ...alias } = config.alias ?? {};
   return {
+    ...FOR_WORKERD,
     absWorkingDir: root,
-    bundle: true,
-    write: false,
-    format: "esm",
-    target: "es2024",
-    conditions: ["workerd", "worker", "browser"],
-    external: ["cloudflare:*", "node:*"],
     keepNames: config.keep_names ?? true,
     tsconfig: config.tsconfig,
-    alias: config.alias,
+    alias,
     define: config.define,
     loader: loadersOf(project),
-    logLevel: "silent",
   };
-}
-
-export function buildError({ location: at, text }: Message): CliError {
-  return new CliError(at ? `${at.file}:${at.line}:${at.column + 1}: ${text}` : text);
 }
 
 /** Builds the Worker, in memory, now and whenever one of its sources changes. */

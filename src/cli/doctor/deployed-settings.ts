@@ -1,12 +1,13 @@
 import { createRequire } from "node:module";
 import { join } from "node:path";
 import { compileFunction } from "node:vm";
-import { type BuildFailure, build } from "esbuild";
+import { build } from "esbuild";
 import { unstable_convertConfigBindingsToStartWorkerBindings as bindingsOf } from "wrangler";
 import { checkBindings } from "../../config/bindings.ts";
 import { compileSettings, type Settings } from "../../config/settings.ts";
 import type { OpenEnv } from "../../env.ts";
-import { buildError, buildOptions } from "../dev/bundle.ts";
+import { throwFirstError } from "../build/target.ts";
+import { buildOptions } from "../dev/bundle.ts";
 import type { Project } from "../dev/project.ts";
 import { GATEWAY_CONFIG } from "../dev/toolchain.ts";
 
@@ -54,9 +55,7 @@ function unavailable(): never {
 async function importConfig(project: Project, env: OpenEnv): Promise<unknown> {
   const path = join(project.root, GATEWAY_CONFIG);
   const { outputFiles } = await build({ ...buildOptions(project), entryPoints: [path], format: "cjs" }).catch(
-    (failure: BuildFailure): never => {
-      throw failure.errors?.[0] ? buildError(failure.errors[0]) : failure;
-    },
+    throwFirstError,
   );
   const module: { exports: { default?: unknown } } = { exports: {} };
   const require = (name: string): unknown =>

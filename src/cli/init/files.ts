@@ -31,9 +31,7 @@ export function projectFiles(name: string, source: string): Record<string, strin
   return {
     "package.json": json(manifest(name, source)),
     "wrangler.toml": wranglerConfig(name),
-    [GATEWAY_CONFIG]: readFromPackage(GATEWAY_CONFIG)
-      .replace('"./src/index.ts"', '"gatehouse"')
-      .replaceAll(" docs/", " node_modules/gatehouse/docs/"),
+    [GATEWAY_CONFIG]: readFromPackage(GATEWAY_CONFIG).replaceAll(" docs/", " node_modules/gatehouse/docs/"),
     "src/worker.ts": WORKER,
     "tsconfig.json": json(TSCONFIG),
     ".gitignore": `${IGNORED.join("\n")}\n`,
@@ -54,6 +52,7 @@ function manifest(name: string, source: string): object {
     type: "module",
     scripts: {
       start: "gatehouse dev",
+      "build:modules": "gatehouse build",
       deploy: "gatehouse deploy",
       doctor: "gatehouse doctor",
       typecheck: "tsc",
