@@ -3,6 +3,7 @@ import { Command, InvalidArgumentError } from "commander";
 export interface Options {
   rounds: number;
   seconds: number;
+  warmUp: number;
   profile: boolean;
   wants(name: string): boolean;
 }
@@ -27,6 +28,7 @@ export function parseOptions(names: string[]): Options {
     .option("--only <substring,...>", "run these scenarios, and the bare proxy", selection)
     .option("--rounds <count>", "measured rounds", upTo(25), 3)
     .option("--seconds <count>", "length of one scenario's turn in a round", upTo(30), 2)
+    .option("--warm-up <seconds>", "unmeasured load on each isolate, for V8 to compile it", upTo(30), 10)
     .option("--profile", "print a CPU profile of the first scenario selected", false)
     .addHelpText("after", `\nScenarios:\n  ${names.join("\n  ")}`)
     .parse()

@@ -6,7 +6,7 @@ import { workerd } from "./rig/workerd.ts";
 import { CONNECTIONS } from "./rig/wrk.ts";
 import type { Result, Sample } from "./rounds.ts";
 
-const COLUMNS = ["scenario", "requests/s", "range", "ratio", "p50 ms", "p99 ms", "CPU µs", "CPU ratio"];
+const COLUMNS = ["scenario", "requests/s", "ratio", "range", "p50 ms", "p99 ms", "CPU µs"];
 
 function median(values: number[]): number {
   const sorted = values.toSorted((a, b) => a - b);
@@ -14,39 +14,33 @@ function median(values: number[]): number {
   return (Number(sorted[Math.floor(middle)]) + Number(sorted[Math.ceil(middle)])) / 2;
 }
 
-function range(values: number[]): string {
-  return `${format(Math.min(...values))}–${format(Math.max(...values))}`;
+function range(values: number[], digits = 0): string {
+  return `${format(Math.min(...values), digits)}–${format(Math.max(...values), digits)}`;
 }
 
-function typical({ samples }: Result, figure: keyof Sample): number {
-  return median(samples.map((sample) => sample[figure]));
-}
-
-function row(result: Result, bare: Result): string[] {
+function row({ scenario, turns }: Result): string[] {
+  const typical = (figure: keyof Sample): number => median(turns.map(({ own }) => own[figure]));
+  const ratios = turns.map(({ own, bare }) => own.rate / bare.rate);
   return [
-    result.scenario.name,
-    format(typical(result, "rate")),
-    range(result.samples.map(({ rate }) => rate)),
-    format(typical(result, "rate") / typical(bare, "rate"), 2),
-    format(typical(result, "p50") / 1000, 1),
-    format(typical(result, "p99") / 1000, 1),
-    format(typical(result, "cpu")),
-    format(typical(bare, "cpu") / typical(result, "cpu"), 2),
+    scenario.name,
+    format(typical("rate")),
+    format(median(ratios), 2),
+    turns.every(({ own, bare }) => own === bare) ? "" : range(ratios, 2),
+    format(typical("p50") / 1000, 1),
+    format(typical("p99") / 1000, 1),
+    format(typical("cpu")),
   ];
 }
 
-export function heading({ rounds, seconds }: Options): string {
+export function heading({ rounds, seconds, warmUp }: Options): string {
   const machine = `${availableParallelism()} cores of ${cpus()[0]?.model}, ${format(totalmem() / 2 ** 30)} GiB`;
-  const command = `npm run bench -- --rounds ${rounds} --seconds ${seconds}`;
+  const command = `npm run bench -- --rounds ${rounds} --seconds ${seconds} --warm-up ${warmUp}`;
   return `\`${command}\` on ${machine}; workerd ${workerd.version}; ${CONNECTIONS} connections.\n`;
 }
 
-/** The first result is the bare proxy's. */
 export function resultTables(results: Result[]): string {
-  const [bare] = results as [Result];
   const tables = Map.groupBy(results, ({ scenario }) => scenario.table);
-  const rows = (members: Result[]): string[][] => members.map((result) => row(result, bare));
-  return Array.from(tables, ([title, members]) => table(title, COLUMNS, rows(members))).join("\n");
+  return Array.from(tables, ([title, members]) => table(title, COLUMNS, members.map(row))).join("\n");
 }
 
 export function footprintTable({ kibibytes, gzipKibibytes, startupMs }: Footprint): string {

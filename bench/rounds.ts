@@ -6,26 +6,27 @@ import { clearLog, countLogLines, cpuTime } from "./rig/workerd.ts";
 import { wrk } from "./rig/wrk.ts";
 import type { Scenario } from "./scenario.ts";
 
-/** Load that is not measured, for V8 to compile the hot path. */
-const WARM_UP_SECONDS = 2;
+/** Enough for a scenario whose isolate another has warmed up. */
+const SHORT_WARM_UP_SECONDS = 2;
 
 /** One scenario's turn in one round. Times are in microseconds; `cpu` is per request. */
 export type Sample = Record<"rate" | "p50" | "p99" | "cpu", number>;
 
 export interface Result {
   scenario: Scenario;
-  samples: Sample[];
+  /** Each with the bare proxy's turn just before or after it. */
+  turns: { own: Sample; bare: Sample }[];
 }
 
 /** Gets a scenario's credentials, proves that it guards the upstream, and warms it up. */
-export async function prepare(rig: Rig, scenario: Scenario): Promise<Prepared> {
+export async function prepare(rig: Rig, scenario: Scenario, warmUpSeconds: number): Promise<Prepared> {
   console.error(`Preparing ${scenario.name}`);
   const target = await rig.target(scenario.subject);
   const prepared = { ...scenario, url: target.url, headers: (await scenario.credentials?.(target)) ?? [{}] };
   if (scenario.credentials) await checkRefusal(prepared);
   await checkAdmission(prepared);
   if (scenario.asserts) await checkAssertion(prepared);
-  await sample(prepared, WARM_UP_SECONDS);
+  await sample(prepared, warmUpSeconds);
   return prepared;
 }
 
@@ -39,19 +40,42 @@ export async function sample(scenario: Prepared, seconds: number): Promise<Sampl
   return { rate: (requests / duration) * 1e6, p50, p99, cpu: cpu / requests };
 }
 
-export async function measure(rig: Rig, scenarios: Scenario[], options: Options): Promise<Result[]> {
-  const results: { scenario: Prepared; samples: Sample[] }[] = [];
-  for (const scenario of scenarios) results.push({ scenario: await prepare(rig, scenario), samples: [] });
+async function takeTurn(scenario: Prepared, seconds: number): Promise<Sample> {
+  // It has stood idle while the others ran.
+  await checkAdmission(scenario);
+  const turn = await sample(scenario, seconds);
+  console.error(`  ${scenario.name}: ${format(turn.rate)}/s, ${format(turn.cpu)} µs`);
+  return turn;
+}
 
-  for (let round = 1; round <= options.rounds; round++) {
-    // Back and forth, so that a machine that drifts favours neither end of the list.
-    for (const { scenario, samples } of round % 2 ? results : results.toReversed()) {
-      // It has stood idle while the others ran.
-      await checkAdmission(scenario);
-      const turn = await sample(scenario, options.seconds);
-      samples.push(turn);
-      console.error(`Round ${round}, ${scenario.name}: ${format(turn.rate)}/s, ${format(turn.cpu)} µs`);
-    }
+type Entrant = Result & { scenario: Prepared };
+
+/** A shared machine's speed changes within seconds, so every turn is next to one of the bare proxy. */
+async function playRound(bare: Entrant, others: Entrant[], seconds: number): Promise<void> {
+  for (let at = 0; at === 0 || at < others.length; at += 2) {
+    const [before, after] = others.slice(at, at + 2);
+    const earlier = before && (await takeTurn(before.scenario, seconds));
+    const between = await takeTurn(bare.scenario, seconds);
+    bare.turns.push({ own: between, bare: between });
+    if (earlier) before.turns.push({ own: earlier, bare: between });
+    if (after) after.turns.push({ own: await takeTurn(after.scenario, seconds), bare: between });
   }
-  return results;
+}
+
+/** The first scenario is the bare proxy. */
+export async function measure(rig: Rig, scenarios: Scenario[], options: Options): Promise<Result[]> {
+  const entrants: Entrant[] = [];
+  for (const scenario of scenarios) {
+    const isWarm = entrants.some((each) => each.scenario.subject === scenario.subject);
+    const seconds = isWarm ? SHORT_WARM_UP_SECONDS : options.warmUp;
+    entrants.push({ scenario: await prepare(rig, scenario, seconds), turns: [] });
+  }
+
+  const [bare, ...others] = entrants as [Entrant, ...Entrant[]];
+  for (let round = 1; round <= options.rounds; round++) {
+    console.error(`Round ${round}`);
+    // Back and forth, so that a machine that drifts favours neither end of the list.
+    await playRound(bare, round % 2 ? others : others.toReversed(), options.seconds);
+  }
+  return entrants;
 }

@@ -18,7 +18,7 @@ async function main(): Promise<void> {
   if (options.profile) {
     const [scenario = BARE] = chosen;
     await using rig = await Rig.start([scenario.subject], { inspect: true });
-    console.log(await profile(rig, await prepare(rig, scenario), options.seconds));
+    console.log(await profile(rig, await prepare(rig, scenario, options.warmUp), options.seconds));
     return;
   }
 
