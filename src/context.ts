@@ -12,6 +12,8 @@ export class Isolate {
   readonly secrets: Secrets;
   readonly keys: Keyring;
   readonly feed: ChangeFeed;
+  /** Secrets or variables have changed since, so what was verified under this state no longer counts. */
+  superseded = false;
   readonly #locals = new Map<() => unknown, unknown>();
 
   constructor(settings: Settings, secrets: Secrets, keys: Keyring, feed: ChangeFeed) {

@@ -21,6 +21,9 @@ export function isolateLoader(settingsFor: (env: OpenEnv) => Settings): (env: Op
     const text = textOf(env);
     let isolate = current?.text === text ? current.isolate : undefined;
     if (!isolate) {
+      // Before anything that can throw: a bad new secret must end the old one's streams too.
+      if (current) current.isolate.superseded = true;
+      current = undefined;
       const settings = settingsFor(env);
       const secrets = readSecrets(env);
       checkBindings(settings, env);

@@ -79,6 +79,7 @@ const ROWS: Record<string, Row[]> = {
   "gateway/stream-guard.ts": [
     ["revocation: stream", " || feed.changedSince(mark, subjects)", "", "signin/jwt", "ends at logout"],
     ["expiry: stream", "expiresAt <= now || ", "", "revocation/streams", "credential expires"],
+    ["revocation: stream, new secrets", "superseded || ", "", "revocation/streams", "secrets change"],
     ["policy: stream", " || denial(this.#matches, verdict.identity)", "", "revocation/streams", "closed by .*role"],
   ],
   "gateway/admission.ts": [

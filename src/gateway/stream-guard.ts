@@ -62,7 +62,7 @@ class Watch {
   }
 
   #tick(): void {
-    const { feed } = this.#call.isolate;
+    const { feed, superseded } = this.#call.isolate;
     const now = Date.now();
     const { mark, subjects, expiresAt } = this.#access;
     const doubted = expiresAt <= now || feed.changedSince(mark, subjects);
@@ -70,7 +70,7 @@ class Watch {
     const left = this.#vouchedAt + this.#bound - now;
     const affordable = this.#call.store.queries + RECHECK_COST <= this.#call.settings.streams.queryBudget;
 
-    if (!affordable && (doubted || left <= 0)) {
+    if (superseded || (!affordable && (doubted || left <= 0))) {
       this.#finish("reconnect");
     } else if (left <= 0 && (this.#asking || this.#failed)) {
       this.#finish("unavailable");

@@ -1,4 +1,4 @@
-/** Why the gateway ends a stream: access is gone, D1 cannot vouch for it, or its query budget is spent. */
+/** Why the gateway ends a stream: access is gone, D1 cannot vouch for it, or it must be checked afresh. */
 export type StreamEnd = "revoked" | "unavailable" | "reconnect";
 
 /** Starts watching a stream, calling `end` at most once. Gives the way to stop watching. */

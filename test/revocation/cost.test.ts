@@ -2,11 +2,13 @@ import { describe, expect, test } from "vitest";
 import { enroll, KINDS, MINUTE, SECOND } from "../support/credentials.ts";
 import { OPERATOR, useGateway } from "../support/gateway.ts";
 import { bearer } from "../support/http.ts";
+import { externalCaller, withIssuer } from "../support/issuer.ts";
 
-const gateway = useGateway({ isolates: 2, config: { revocationLag: "40s" } });
+const gateway = useGateway(withIssuer({ isolates: 2, config: { revocationLag: "40s" } }));
 
 const CALLERS = [
   ...KINDS.map((kind) => ({ name: kind.method, headers: async () => (await enroll(gateway, kind)).headers })),
+  { name: "external", headers: () => externalCaller(gateway) },
   { name: "operator", headers: async () => bearer(OPERATOR) },
   {
     name: "a cookie beside the app's own Bearer",

@@ -2,17 +2,20 @@ import { afterEach, expect, test } from "vitest";
 import { enroll, KINDS, linkFor, MINUTE } from "../support/credentials.ts";
 import { EVERY_METHOD, OPERATOR, useGateway } from "../support/gateway.ts";
 import { bearer, NAVIGATION } from "../support/http.ts";
+import { externalCaller, withIssuer } from "../support/issuer.ts";
 
-const gateway = useGateway({
-  isolates: 2,
-  config: {
-    revocationLag: "1m",
-    routes: [
-      { path: "/open", upstream: "app", public: true },
-      { path: "/*", upstream: "app", accept: EVERY_METHOD },
-    ],
-  },
-});
+const gateway = useGateway(
+  withIssuer({
+    isolates: 2,
+    config: {
+      revocationLag: "1m",
+      routes: [
+        { path: "/open", upstream: "app", public: true },
+        { path: "/*", upstream: "app", accept: EVERY_METHOD },
+      ],
+    },
+  }),
+);
 
 afterEach(() => gateway.setFaults());
 
@@ -21,6 +24,7 @@ test.each(["fail", "hang"])(
   async (d1) => {
     const callers = [
       ...(await Promise.all(KINDS.map((kind) => enroll(gateway, kind)))).map(({ headers }) => headers),
+      await externalCaller(gateway),
       { ...bearer(OPERATOR), "cf-connecting-ip": "192.0.2.1" },
     ];
     const statuses = (on = gateway) => Promise.all(callers.map((headers) => on.status(headers)));

@@ -1,7 +1,9 @@
 import { setTimeout as pause } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
 import { asDevice, enroll, HOUR, heartbeat, KINDS, revokeAll, SECOND } from "../support/credentials.ts";
-import { EVERY_METHOD, startGateway, useGateway } from "../support/gateway.ts";
+import { EVERY_METHOD, OPERATOR, SECOND_OPERATOR, startGateway, useGateway } from "../support/gateway.ts";
+import { bearer } from "../support/http.ts";
+import { externalCaller, withIssuer } from "../support/issuer.ts";
 import { openEvents, openSocket } from "../support/streams.ts";
 
 const routes = [{ path: "/*", upstream: "app", accept: EVERY_METHOD, allow: [{ roles: ["staff"] }] }];
@@ -32,7 +34,7 @@ async function nextCheck(gateway, isolate) {
 }
 
 describe("idle streams on another isolate", () => {
-  const gateway = useGateway({ isolates: 2, config: { routes } });
+  const gateway = useGateway(withIssuer({ isolates: 2, config: { routes } }));
 
   test.for([
     ["a revocation", (id) => revokeAll(gateway, id)],
@@ -66,11 +68,32 @@ describe("idle streams on another isolate", () => {
     await streams.expectClosed(4401);
   });
 
-  test("end when their credential expires", async () => {
-    const streams = await openBoth(gateway.isolates[1], (await enroll(gateway, "api-token", STAFF)).headers);
+  test.for([
+    ["a stored", async () => (await enroll(gateway, "api-token", STAFF)).headers],
+    ["an issuer's", () => externalCaller(gateway, STAFF)],
+  ])("end when %s credential expires", async ([, headers]) => {
+    const streams = await openBoth(gateway.isolates[1], await headers());
+    await nextCheck(gateway, gateway.isolates[1]);
+    expect(streams.states()).toEqual([true, true]);
     await gateway.advance(HOUR);
     await streams.expectClosed(4401);
   });
+});
+
+test("when secrets change under an isolate, its streams must reconnect, which a removed operator cannot", async () => {
+  await using gateway = await startGateway({ isolates: 2 });
+  const elsewhere = gateway.isolates[1];
+  const [kept, removed] = [bearer(OPERATOR), bearer(SECOND_OPERATOR)];
+  const streams = await Promise.all([kept, removed].map((headers) => openBoth(elsewhere, headers)));
+  await nextCheck(gateway, elsewhere);
+  expect(streams.flatMap((each) => each.states())).not.toContain(false);
+  await gateway.setVars({ OPERATOR_TOKENS: OPERATOR });
+  expect([await elsewhere.status(kept), await elsewhere.status(removed)]).toEqual([200, 401]);
+  await expect.poll(() => streams.flatMap((each) => each.states()), { timeout: 5000 }).not.toContain(true);
+  for (const each of streams) await each.expectClosed(1012);
+  const reopened = await openBoth(elsewhere, kept);
+  await nextCheck(gateway, elsewhere);
+  expect(reopened.states()).toEqual([true, true]);
 });
 
 test("nothing that a client sends after it was cut off is relayed", async () => {
