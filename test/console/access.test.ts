@@ -1,5 +1,6 @@
 import { decodeJwt } from "jose";
 import { describe, expect, test } from "vitest";
+import vectors from "../fixtures/imported-hashes.json" with { type: "json" };
 import { apiToken, enroll, HOUR, MINUTE, signIn } from "../support/credentials.ts";
 import { OPERATOR, useGateway } from "../support/gateway.ts";
 import { bearer, NAVIGATION } from "../support/http.ts";
@@ -18,6 +19,20 @@ describe("on localhost", () => {
     expect(status).toBe(200);
     return { ...admin, cookie };
   }
+
+  test("the overview warns of imported PBKDF2 hashes while any is unused", async () => {
+    const { cookie } = await openConsole();
+    const [{ hash, token }] = vectors.token_hash;
+    await gateway.must("POST", "/import", {
+      principals: [{ kind: "service", name: "old", token_hash: hash }],
+    });
+    expect((await visit(gateway, cookie)).text).toContain("PBKDF2 tokens not yet used: 1.");
+    expect(await gateway.status(bearer(token))).toBe(200);
+    expect(await visit(gateway, cookie)).toMatchObject({
+      status: 200,
+      text: expect.not.stringContaining("PBKDF2"),
+    });
+  });
 
   test("a fresh sign-in gives a four-hour session of its own, which opens the admin API and no upstream", async () => {
     const { id, cookie, headers } = await openConsole();

@@ -10,21 +10,25 @@ import { ERROR_STATUS } from "../../src/errors.ts";
 
 const PAGES = globSync(["*.md", "docs/*.md"]);
 const read = (path) => readFileSync(path, "utf8");
+const asWholeConfig = (routes) => `import { defineConfig } from "gatehouse";
+  export default defineConfig({ upstreams: { app: { url: "https://origin.example.com" } }, ${routes} });`;
 
 test("every configuration in the docs type-checks, and is accepted", async () => {
   mkdirSync(".gatehouse", { recursive: true });
   const folder = mkdtempSync(".gatehouse/snippets-");
   onTestFinished(() => rmSync(folder, { recursive: true }));
   const files = PAGES.flatMap((page) =>
-    [...read(page).matchAll(/^```ts\n(.*?)^```/gms)]
-      .filter(([, code]) => code.includes("defineConfig"))
-      .map(([, code], index) => {
+    [...read(page).matchAll(/^```[jt]s\n(.*?)^```/gms)]
+      .map(([, code]) => (code.startsWith("routes:") ? asWholeConfig(code) : code))
+      .filter((code) => code.includes("defineConfig"))
+      .map((code, index) => {
         const file = join(folder, `${basename(page, ".md")}-${index}.ts`);
         writeFileSync(file, code.replace('"gatehouse"', '"../../src/index.ts"'));
         return file;
       }),
   );
   expect(files.length).toBeGreaterThan(10);
+  expect(files.map((file) => basename(file))).toContain("README-0.ts");
   writeFileSync(
     join(folder, "tsconfig.json"),
     JSON.stringify({ extends: "../../tsconfig.json", include: ["*.ts"] }),
