@@ -6,13 +6,19 @@ import { Keyring } from "./crypto/keyring.ts";
 import type { OpenEnv } from "./env.ts";
 import { ChangeFeed } from "./store/change-feed.ts";
 
+/** A variable or secret is JSON. A binding is an instance of some class, and is left out. */
+function isData(value: unknown): boolean {
+  if (typeof value !== "object" || value === null) return typeof value !== "function";
+  return Array.isArray(value) || Object.getPrototypeOf(value) === Object.prototype;
+}
+
 function textOf(env: OpenEnv): string {
-  return JSON.stringify(Object.entries(env).filter(([, value]) => typeof value === "string"));
+  return JSON.stringify(Object.entries(env).filter(([, value]) => isData(value)));
 }
 
 /**
- * Gives the isolate's state, made once. Cloudflare may keep an isolate when only a secret changes,
- * so it is made anew then: nothing verified under the old secrets stays cached.
+ * Gives the isolate's state, made once. Cloudflare may keep an isolate when only a secret or variable
+ * changes, so it is made anew then: nothing verified under the old ones stays cached.
  */
 export function isolateLoader(settingsFor: (env: OpenEnv) => Settings): (env: OpenEnv) => Isolate {
   let current: { env: OpenEnv; text: string; isolate: Isolate } | undefined;

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { enroll, KINDS, linkFor, MINUTE, revokeAll } from "../support/credentials.ts";
-import { EVERY_METHOD, useGateway } from "../support/gateway.ts";
+import { EVERY_METHOD, startGateway, useGateway } from "../support/gateway.ts";
 import { bearer } from "../support/http.ts";
 
 const FIELDS = { roles: ["staff"], groups: ["g"], tenant: "t" };
@@ -83,4 +83,22 @@ describe("by default", () => {
     await gateway.advance(2000);
     expect(await gateway.isolates[1].status(headers)).toBe(401);
   });
+});
+
+test.each([
+  ["text", "a", "b"],
+  ["list", ["a"], ["b"]],
+  ["number", 1, 2],
+  ["table", { id: "a" }, { id: "b" }],
+])("a %s variable that changes under a running isolate applies at once", async (_type, before, after) => {
+  await using gateway = await startGateway({
+    bindings: { OPEN: { type: "json", value: before } },
+    config: (url) => `export default (env) => ({
+      upstreams: { app: { url: "${url}" } },
+      routes: [{ path: "/*", upstream: "app", public: JSON.stringify(env.OPEN) === '${JSON.stringify(before)}' }],
+    })`,
+  });
+  expect(await gateway.status({})).toBe(200);
+  await gateway.setVars({ OPEN: after });
+  expect(await gateway.status({})).toBe(401);
 });

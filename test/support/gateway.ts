@@ -242,7 +242,7 @@ export class Gateway extends Isolate {
   }
 
   /** Changes variables and secrets under the running isolates, as a deployment may. */
-  async setVars(vars: Record<string, string>) {
+  async setVars(vars: Record<string, unknown>) {
     await Promise.all(this.isolates.map((isolate) => isolate.probe({ set: { vars } })));
   }
 
