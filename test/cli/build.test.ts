@@ -47,14 +47,11 @@ describe("what plain `wrangler deploy` uploads", () => {
   });
 });
 
-test.each([
-  ["wrangler.toml", "No wrangler.toml"],
-  ["node_modules", '"gatehouse"'],
-])("without %s it fails in one line", async (path, message) => {
+test("without the package it fails in one line", async () => {
   const project = new ScratchProject();
   onTestFinished(() => project.remove());
-  rmSync(join(project.root, path), { recursive: true });
+  rmSync(join(project.root, "node_modules"), { recursive: true });
   const run = project.run(["build"]);
   expect(await run.exitCode).toBe(1);
-  expect(run.stderr.trim().split("\n")).toEqual([expect.stringContaining(message)]);
+  expect(run.stderr.trim().split("\n")).toEqual([expect.stringContaining('"gatehouse"')]);
 });

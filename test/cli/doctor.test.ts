@@ -38,6 +38,7 @@ const top = (line) => ["", `${line}\n`];
 describe("a project as it would be deployed", () => {
   test.each([
     ["the shipped wrangler.toml", {}],
+    ["no build of modules", { toml: [/^build.command.*?^rules.*?$/ms, ""] }],
     [
       "assets behind the Worker",
       { toml: top('assets = { directory = "src", binding = "FILES", run_worker_first = true }') },
@@ -98,6 +99,8 @@ describe("a project as it would be deployed", () => {
     [/^problem cache/, { toml: top("cache = { enabled = true }") }],
     [/^problem cache/, { toml: top('exports.default = { type = "worker", cache = { enabled = true } }') }],
     [/^problem assets/, { toml: top('assets = { directory = "src" }') }],
+    [/^problem build/, { toml: [/^build.command.*/m, ""] }],
+    [/^problem build/, { toml: ["npm run build:modules", "make"] }],
     [/^problem assets/, { toml: top('assets = { directory = "src", run_worker_first = ["/api/*"] }') }],
     [/^problem logs/, { toml: ["invocation_logs = false", ""] }],
     [/^warning logs/, { toml: top("logpush = true") }],

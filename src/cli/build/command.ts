@@ -1,15 +1,13 @@
 import type { Command } from "commander";
-import { findWranglerConfig, requireToolchain } from "../dev/toolchain.ts";
+import { requireToolchain } from "../dev/toolchain.ts";
 
 export function addBuildCommand(program: Command): void {
   program
     .command("build")
     .description("compile Gatehouse for wrangler, which runs this itself")
     .action(async (): Promise<void> => {
-      const root = process.cwd();
-      findWranglerConfig(root);
       requireToolchain();
       const { buildModules, MODULES_FOLDER } = await import("./modules.ts");
-      console.log(`Built ${(await buildModules(root)).length} modules in ${MODULES_FOLDER}.`);
+      console.log(`Built ${(await buildModules(process.cwd())).length} modules in ${MODULES_FOLDER}.`);
     });
 }

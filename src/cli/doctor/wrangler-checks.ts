@@ -1,6 +1,7 @@
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import type { Unstable_Config } from "wrangler";
+import { MODULES_FOLDER } from "../build/modules.ts";
 import type { Project } from "../dev/project.ts";
 import { inPackage } from "../init/package.ts";
 import { type Finding, note, ok, problem, warning } from "./finding.ts";
@@ -52,6 +53,14 @@ const compatibility: Check = ({ compatibility_date: date = "", compatibility_fla
       `Set compatibility_date to ${ABORT_DATE} or later, without disable_request_signal.`,
   );
 
+const staleBuild: Check = ({ alias, build }) =>
+  (alias?.gatehouse?.includes(MODULES_FOLDER) ?? false) &&
+  !/build:modules|gatehouse build/.test(build.command ?? "") &&
+  problem(
+    "build",
+    'wrangler would upload an earlier build of Gatehouse. Have build.command run "npm run build:modules".',
+  );
+
 const cron: Check = ({ triggers }) =>
   !triggers.crons?.length &&
   warning("cron", 'Nothing prunes expired rows. Set crons = ["*/15 * * * *"] under [triggers].');
@@ -83,6 +92,7 @@ export function checkWranglerConfig(config: Unstable_Config): Finding[] {
     invocationLogs,
     otherLogs,
     compatibility,
+    staleBuild,
     cron,
     previews,
     failOpen,
