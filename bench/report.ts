@@ -7,6 +7,7 @@ import { CONNECTIONS } from "./rig/wrk.ts";
 import type { Result, Sample } from "./rounds.ts";
 
 const COLUMNS = ["scenario", "requests/s", "ratio", "range", "p50 ms", "p99 ms", "CPU µs"];
+const MAX_STOLEN_SHARE = 0.05;
 
 function median(values: number[]): number {
   const sorted = values.toSorted((a, b) => a - b);
@@ -50,4 +51,9 @@ export function footprintTable({ kibibytes, gzipKibibytes, startupMs }: Footprin
     ["start-up CPU, ms", `${format(median(startupMs))} (${range(startupMs)})`],
   ];
   return table("Size and start-up", ["the deployed Worker", "measured"], rows);
+}
+
+export function stealNote(share: number): string {
+  const advice = share > MAX_STOLEN_SHARE ? " That distorts every figure: run it again later." : "";
+  return `The machine's host withheld ${format(100 * share)}% of the CPU time.${advice}`;
 }

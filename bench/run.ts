@@ -1,9 +1,10 @@
 import { measureFootprint } from "./footprint.ts";
 import { parseOptions } from "./options.ts";
 import { profile } from "./profile.ts";
-import { footprintTable, heading, resultTables } from "./report.ts";
+import { footprintTable, heading, resultTables, stealNote } from "./report.ts";
 import { installPeers, requireTools } from "./rig/requirements.ts";
 import { Rig } from "./rig/rig.ts";
+import { watchSteal } from "./rig/steal.ts";
 import { measure, prepare } from "./rounds.ts";
 import { BARE, SCENARIOS } from "./scenarios.ts";
 
@@ -23,12 +24,14 @@ async function main(): Promise<void> {
   }
 
   console.log(heading(options));
+  const stolenShare = watchSteal();
   if (chosen.length > 0 || options.wants(BARE.name)) {
     const scenarios = [BARE, ...chosen];
     await using rig = await Rig.start(scenarios.map(({ subject }) => subject));
     console.log(resultTables(await measure(rig, scenarios, options)));
   }
   if (options.wants(FOOTPRINT)) console.log(footprintTable(await measureFootprint(options.rounds)));
+  console.log(stealNote(stolenShare()));
 }
 
 // An ordinary exit, so that the handlers which end nginx and workerd run.
