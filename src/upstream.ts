@@ -1,5 +1,8 @@
 import type { MiddlewareHandler } from "hono";
-import { createRemoteJWKSet, errors, type JWTVerifyGetKey, jwtVerify } from "jose";
+import type { JWTVerifyGetKey } from "jose";
+import * as errors from "jose/errors";
+import { createRemoteJWKSet } from "jose/jwks/remote";
+import { jwtVerify } from "jose/jwt/verify";
 import { ASSERTION_HEADER, ASSERTION_TYPE, type IdentityFacts } from "./identity.ts";
 
 export type { IdentityFacts };

@@ -1,4 +1,7 @@
-import { createRemoteJWKSet, errors, type JWTPayload, type JWTVerifyGetKey, jwtVerify } from "jose";
+import type { JWTPayload, JWTVerifyGetKey } from "jose";
+import * as errors from "jose/errors";
+import { createRemoteJWKSet } from "jose/jwks/remote";
+import { jwtVerify } from "jose/jwt/verify";
 import type { ExternalIssuer } from "../config/external.ts";
 import type { Call } from "../context.ts";
 import { jwtRefusal } from "../crypto/jwt.ts";

@@ -6,7 +6,7 @@ import {
   type WebAuthnCredential,
 } from "@simplewebauthn/server";
 import { decodeAttestationObject } from "@simplewebauthn/server/helpers";
-import { base64url } from "jose";
+import * as base64url from "jose/base64url";
 import type { Call } from "../context.ts";
 import { invalid, unauthenticated } from "../errors.ts";
 import type { Identity } from "../identity.ts";

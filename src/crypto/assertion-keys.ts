@@ -1,5 +1,7 @@
 import { concatBytes, hexToBytes } from "@noble/hashes/utils.js";
-import { calculateJwkThumbprint, exportJWK, type JWK } from "jose";
+import type { JWK } from "jose";
+import { calculateJwkThumbprint } from "jose/jwk/thumbprint";
+import { exportJWK } from "jose/key/export";
 import type { Keyring } from "./keyring.ts";
 
 export interface AssertionKey {

@@ -1,6 +1,6 @@
 import { pbkdf2 } from "@noble/hashes/pbkdf2.js";
 import { sha256 } from "@noble/hashes/sha2.js";
-import { base64url } from "jose";
+import * as base64url from "jose/base64url";
 
 const FORMAT = /^pbkdf2_sha256\$([1-9]\d{0,6})\$((?:[\w-]{4})*(?:[\w-]{2,4}))\$([\w-]{43})$/;
 const MAX_ITERATIONS = 1_000_000;

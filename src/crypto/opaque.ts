@@ -1,7 +1,7 @@
 // Not node:crypto: loading it costs every isolate about 7 ms of start-up.
 import { sha256 } from "@noble/hashes/sha2.js";
 import { bytesToHex, randomBytes, utf8ToBytes } from "@noble/hashes/utils.js";
-import { base64url } from "jose";
+import * as base64url from "jose/base64url";
 
 /** Every secret the gateway makes starts with this, so it knows its own without a lookup. */
 export const OWN_TOKEN_PREFIX = "gth_";

@@ -1,5 +1,5 @@
 import { compareSync } from "bcryptjs";
-import { base64url } from "jose";
+import * as base64url from "jose/base64url";
 
 // OWASP's 16 MB setting, which stays within workerd's cap of N·r·p ≤ 2^20.
 const COST = { N: 16384, r: 8, p: 5 };

@@ -1,4 +1,5 @@
-import { EncryptJWT, jwtDecrypt } from "jose";
+import { jwtDecrypt } from "jose/jwt/decrypt";
+import { EncryptJWT } from "jose/jwt/encrypt";
 import type { Keyring } from "./keyring.ts";
 
 /** State that a browser carries for us, and can neither read nor change. It needs no row that junk could fill. */

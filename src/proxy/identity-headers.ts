@@ -1,4 +1,4 @@
-import { SignJWT } from "jose";
+import { SignJWT } from "jose/jwt/sign";
 import type { Upstream } from "../config/upstreams.ts";
 import { type Call, publicOrigin } from "../context.ts";
 import { type AssertionKey, assertionKeys } from "../crypto/assertion-keys.ts";
