@@ -14,6 +14,11 @@ export interface Project {
   migrations: { folder: string; table: string };
 }
 
+/** wrangler takes one `route` or a list of `routes`. */
+export function routesOf({ route, routes }: Unstable_Config): NonNullable<Unstable_Config["routes"]> {
+  return routes ?? (route ? [route] : []);
+}
+
 export function readProject(root: string, configPath: string, environment?: string): Project {
   // wrangler's warnings matter; its progress notes would only bury the banner.
   process.env.WRANGLER_LOG ??= "warn";

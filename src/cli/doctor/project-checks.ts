@@ -1,5 +1,5 @@
 import type { Settings } from "../../config/settings.ts";
-import type { Project } from "../dev/project.ts";
+import { type Project, routesOf } from "../dev/project.ts";
 import { GATEWAY_CONFIG } from "../dev/toolchain.ts";
 import { messageOf } from "../errors.ts";
 import { deployedSettings } from "./deployed-settings.ts";
@@ -35,8 +35,8 @@ function explain(message: string): string {
   );
 }
 
-function routedHosts({ config: { route, routes } }: Project): string[] {
-  return (routes ?? (route ? [route] : [])).map((each) =>
+function routedHosts({ config }: Project): string[] {
+  return routesOf(config).map((each) =>
     (typeof each === "string" ? each : each.pattern).replace(/^https?:\/\/|\/.*/g, ""),
   );
 }

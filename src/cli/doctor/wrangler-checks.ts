@@ -2,7 +2,7 @@ import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import type { Unstable_Config } from "wrangler";
 import { MODULES_FOLDER } from "../build/modules.ts";
-import type { Project } from "../dev/project.ts";
+import { type Project, routesOf } from "../dev/project.ts";
 import { inPackage } from "../init/package.ts";
 import { type Finding, note, ok, problem, warning } from "./finding.ts";
 
@@ -69,8 +69,8 @@ const previews: Check = ({ preview_urls }) =>
   preview_urls !== false &&
   warning("previews", "A preview URL keeps an old version's routes reachable. Set preview_urls = false.");
 
-const failOpen: Check = ({ route, routes }) =>
-  (routes ?? (route ? [route] : [])).some((each) => !isCustomDomain(each)) &&
+const failOpen: Check = (config) =>
+  routesOf(config).some((each) => !isCustomDomain(each)) &&
   note(
     "routes",
     'On the Free plan, a route set to "fail open" skips the gateway once the day\'s requests are spent. ' +
