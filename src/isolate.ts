@@ -16,6 +16,12 @@ function textOf(env: OpenEnv): string {
   return JSON.stringify(Object.entries(env).filter(([, value]) => isData(value)));
 }
 
+function createIsolate(settings: Settings, env: OpenEnv): Isolate {
+  const secrets = readSecrets(env);
+  checkBindings(settings, env);
+  return new Isolate(settings, secrets, new Keyring(secrets.master), new ChangeFeed());
+}
+
 /**
  * Gives the isolate's state, made once. Cloudflare may keep an isolate when only a secret or variable
  * changes, so it is made anew then: nothing verified under the old ones stays cached.
@@ -25,17 +31,12 @@ export function isolateLoader(settingsFor: (env: OpenEnv) => Settings): (env: Op
   return (env) => {
     if (current?.env === env) return current.isolate;
     const text = textOf(env);
-    let isolate = current?.text === text ? current.isolate : undefined;
-    if (!isolate) {
+    if (current && current.text !== text) {
       // Before anything that can throw: a bad new secret must end the old one's streams too.
-      if (current) current.isolate.superseded = true;
+      current.isolate.superseded = true;
       current = undefined;
-      const settings = settingsFor(env);
-      const secrets = readSecrets(env);
-      checkBindings(settings, env);
-      isolate = new Isolate(settings, secrets, new Keyring(secrets.master), new ChangeFeed());
     }
-    current = { env, text, isolate };
-    return isolate;
+    current = { env, text, isolate: current?.isolate ?? createIsolate(settingsFor(env), env) };
+    return current.isolate;
   };
 }
